@@ -10,6 +10,7 @@ import pandas as pd
 
 from covlib import _vocabulary
 
+MOST_CODES = 12  # a column of numbers with more values is taken to be a measure
 _SAMPLE = 10_000  # rows from which values are judged
 
 # A name suggests a role if any of its words fits.

@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from covlib import _checks
+from covlib import _checks, _extras
 from covlib._errors import InputError
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
@@ -58,15 +58,12 @@ def _without_zone(value: Any) -> Any:
 
 
 def _write_workbook(frame: pd.DataFrame, path: str | os.PathLike[str]) -> None:
-    try:
-        from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
-    except ImportError:
-        raise InputError("Writing xlsx needs openpyxl: pip install openpyxl.") from None
+    illegal = _extras.load("openpyxl.cell.cell", "Writing xlsx").ILLEGAL_CHARACTERS_RE
     for value in [
         *frame.columns,
         *frame.select_dtypes(exclude="number").to_numpy().flat,
     ]:
-        if isinstance(value, str) and ILLEGAL_CHARACTERS_RE.search(value):
+        if isinstance(value, str) and illegal.search(value):
             raise InputError(f"xlsx cannot hold the text {value!r}. Save it as CSV.")
     with pd.ExcelWriter(path, engine="openpyxl") as workbook:
         frame.to_excel(workbook, sheet_name="table", index=False)

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from covlib import _checks
+from covlib import _checks, _extras
 from covlib._errors import InputError
 from covlib._estimate import Estimate
 from covlib.residency import Fit
@@ -127,14 +127,9 @@ def timeline(
 def _axes(given: "Axes | None", height: float) -> "Axes":
     if given is not None:
         return given
-    try:
-        import matplotlib.pyplot as plt
-    except ImportError:
-        raise InputError(
-            "covlib.plot needs Matplotlib: pip install matplotlib, or "
-            'pip install ".[plot]" in a checkout of covlib.'
-        ) from None
-    return plt.subplots(figsize=(5.6, height), layout="constrained")[1]
+    plt = _extras.load("matplotlib.pyplot", "covlib.plot")
+    ax: Axes = plt.subplots(figsize=(5.6, height), layout="constrained")[1]
+    return ax
 
 
 def _as_table(results: Any) -> Any:

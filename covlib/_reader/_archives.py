@@ -7,7 +7,7 @@ from io import BytesIO
 from typing import IO
 
 from covlib._errors import InputError
-from covlib._reader import _libraries
+from covlib._reader import _damage
 from covlib._reader._options import Options
 
 # Imported when needed, since Python can be built without the last two.
@@ -21,7 +21,7 @@ _PAPERWORK = re.compile(
 
 
 def open_zip(data: bytes) -> zipfile.ZipFile:
-    with _libraries.reading("xlsx workbook or zip archive"):
+    with _damage.reading("xlsx workbook or zip archive"):
         return zipfile.ZipFile(BytesIO(data))
 
 
@@ -31,7 +31,7 @@ def unpacked_size(data: bytes) -> int:
 
 def unpack(data: bytes, kind: str, options: Options) -> bytes:
     """The one file that is inside."""
-    with _libraries.reading(f"{kind} archive", "Get a new copy, or unpack it yourself"):
+    with _damage.reading(f"{kind} archive", "Get a new copy, or unpack it yourself"):
         if kind == "zip":
             archive = open_zip(data)
             stream = archive.open(_only_table(archive))

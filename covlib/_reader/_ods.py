@@ -12,8 +12,9 @@ from itertools import product
 from typing import Any
 from xml.etree.ElementTree import Element, fromstring
 
+from covlib import _extras
 from covlib._errors import InputError
-from covlib._reader import _archives, _libraries
+from covlib._reader import _archives, _damage
 from covlib._reader._sheet import Block, Book, Place, Sheet, address
 
 _TABLE = "{urn:oasis:names:tc:opendocument:xmlns:table:1.0}"
@@ -26,9 +27,9 @@ _MOST_CELLS = 20_000_000  # calamine fills the whole rectangle, however empty it
 
 
 def open_book(data: bytes) -> Book:
-    calamine = _libraries.load("python_calamine", "ods")
+    calamine = _extras.load("python_calamine", "Reading ods")
     archive = _archives.open_zip(data)
-    with _libraries.reading("ods workbook"):
+    with _damage.reading("ods workbook"):
         if b"spreadsheet" not in archive.read("mimetype"):
             raise InputError(
                 "It is an OpenDocument text or presentation, which is not read. Copy "
@@ -49,7 +50,7 @@ def open_book(data: bytes) -> Book:
         parts = {entry.name: x[0] for entry, x in zip(entries, found, strict=True)}
 
     def read(name: str) -> Sheet:
-        with _libraries.reading(f"ods workbook, on sheet {name!r}"):
+        with _damage.reading(f"ods workbook, on sheet {name!r}"):
             alone = before + parts[name] + after
             sheet = _marks(next(fromstring(alone).iter(f"{_TABLE}table")))
             _add_values(sheet, _load(calamine, archive, alone).get_sheet_by_index(0))

@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from covlib import _extras
 from covlib._errors import InputError
-from covlib._reader import _labels, _libraries, _typed
+from covlib._reader import _damage, _labels, _typed
 from covlib._reader._cells import Cells
 from covlib._reader._options import Options
 
@@ -66,7 +67,7 @@ def cells(data: bytes, kind: str, options: Options, notes: list[str]) -> Cells:
 def _read(data: bytes, kind: str, options: Options) -> tuple[pd.DataFrame, Any]:
     """The table, with each missing mark as a blank, and what the file says of it."""
     package, function = FORMATS[kind]
-    read = getattr(_libraries.load("pyreadstat", f"{package} files"), function)
+    read = getattr(_extras.load("pyreadstat", f"Reading {package} files"), function)
     common: dict[str, Any] = {} if kind == "por" else {"encoding": options.encoding}
     declared = {"user_missing": True} if kind == "sav" else {}
     way_on = (
@@ -74,7 +75,7 @@ def _read(data: bytes, kind: str, options: Options) -> tuple[pd.DataFrame, Any]:
         "Otherwise get a new copy, or save it as CSV"
     )
     with (
-        _libraries.reading(f"{package} file", way_on),
+        _damage.reading(f"{package} file", way_on),
         warnings.catch_warnings(action="ignore"),
     ):
         _, about = read(BytesIO(data), metadataonly=True, **common, **declared)

@@ -4,16 +4,17 @@ from typing import Any
 
 import pandas as pd
 
+from covlib import _extras
 from covlib._errors import InputError
-from covlib._reader import _libraries, _typed
+from covlib._reader import _damage, _typed
 from covlib._reader._cells import Cells
 from covlib._reader._options import Options
 
 
 def cells(data: bytes, options: Options) -> Cells:
-    parquet = _libraries.load("pyarrow.parquet", "Parquet")
-    arrow = _libraries.load("pyarrow", "Parquet")
-    with _libraries.reading("Parquet file"):
+    parquet = _extras.load("pyarrow.parquet", "Reading Parquet")
+    arrow = _extras.load("pyarrow", "Reading Parquet")
+    with _damage.reading("Parquet file"):
         file = parquet.ParquetFile(arrow.BufferReader(data))
         options.check_size(_unpacked_size(file.metadata))
         table = file.read()

@@ -3,7 +3,8 @@
 from io import StringIO
 from typing import Any
 
-from covlib._reader import _libraries
+from covlib import _extras
+from covlib._reader import _damage
 from covlib._reader._sheet import Block, Book, Sheet
 
 # Locked xlsx workbooks and old Word documents begin as xls workbooks do.
@@ -11,8 +12,8 @@ _WAY_ON = "If it is an old or a locked Excel file, save it as xlsx with no passw
 
 
 def open_book(data: bytes) -> Book:
-    xlrd = _libraries.load("xlrd", "xls")
-    with _libraries.reading("xls workbook", _WAY_ON):
+    xlrd = _extras.load("xlrd", "Reading xls")
+    with _damage.reading("xls workbook", _WAY_ON):
         book = xlrd.open_workbook(
             file_contents=data,
             formatting_info=True,
@@ -25,7 +26,7 @@ def open_book(data: bytes) -> Book:
         visible = {name: state == 0 for name, state in states}
 
     def read(name: str) -> Sheet:
-        with _libraries.reading(f"xls workbook, on sheet {name!r}"):
+        with _damage.reading(f"xls workbook, on sheet {name!r}"):
             return _read_sheet(book, book.sheet_by_name(name), xlrd)
 
     return Book(visible, read)

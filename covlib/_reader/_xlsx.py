@@ -10,7 +10,8 @@ from io import BytesIO
 from typing import Any
 from xml.etree.ElementTree import Element, iterparse
 
-from covlib._reader import _libraries
+from covlib import _extras
+from covlib._reader import _damage
 from covlib._reader._sheet import Block, Book, Place, Sheet
 
 _TAG = "{http://schemas.openxmlformats.org/spreadsheetml/2006/main}"
@@ -18,9 +19,9 @@ _TRUE = ("1", "true")
 
 
 def open_book(data: bytes) -> Book:
-    excel = _libraries.load("openpyxl.reader.excel", "xlsx")
+    excel = _extras.load("openpyxl.reader.excel", "Reading xlsx")
     # Its warnings are about styles and extensions that it would lose on saving.
-    with _libraries.reading("xlsx workbook"), warnings.catch_warnings(action="ignore"):
+    with _damage.reading("xlsx workbook"), warnings.catch_warnings(action="ignore"):
         file = excel.ExcelReader(BytesIO(data), read_only=True, keep_links=False)
         file.read_manifest()
         file.read_strings()
@@ -34,7 +35,7 @@ def open_book(data: bytes) -> Book:
 
     def read(name: str) -> Sheet:
         with (
-            _libraries.reading(f"xlsx workbook, on sheet {name!r}"),
+            _damage.reading(f"xlsx workbook, on sheet {name!r}"),
             warnings.catch_warnings(action="ignore"),
         ):
             sheet = _read_sheet(file, parts[name])
@@ -45,7 +46,7 @@ def open_book(data: bytes) -> Book:
 
 
 def _read_sheet(file: Any, part: str) -> Sheet:
-    parser = _libraries.load("openpyxl.worksheet._reader", "xlsx").WorkSheetParser(
+    parser = _extras.load("openpyxl.worksheet._reader", "Reading xlsx").WorkSheetParser(
         None,
         file.shared_strings,
         data_only=True,
@@ -53,7 +54,7 @@ def _read_sheet(file: Any, part: str) -> Sheet:
         date_formats=file.wb._date_formats,
         timedelta_formats=file.wb._timedelta_formats,
     )
-    bounds = _libraries.load("openpyxl.utils", "xlsx").range_boundaries
+    bounds = _extras.load("openpyxl.utils", "Reading xlsx").range_boundaries
     formats, sheet = _own_number_formats(file.wb), Sheet()
     for _, element in iterparse(file.archive.open(part)):
         if element.tag == f"{_TAG}row":

@@ -23,7 +23,7 @@ from covlib import plot
 
 # From the Okabe-Ito palette, which readers with colour blindness can tell apart.
 BLUE, ORANGE, GREEN, PURPLE = "#0072B2", "#D55E00", "#009E73", "#CC79A7"
-GREY = "#595959"
+GREY = plot._GREY
 
 # Steps across an array's range. An irrational number keeps round values off the
 # edges of steps, where the last bit of a float would decide the fingerprint.
@@ -51,6 +51,8 @@ def intervals(axes: Axes, rows: Mapping[str, Sequence[float]]) -> None:
     """As :func:`covlib.plot.estimates`, for rows whose names may hold maths."""
     label = axes.get_xlabel()
     plot.estimates(rows, ax=axes)
+    axes.collections[-1].set_color(BLUE)  # even without the book's style
+    axes.lines[-1].set_color(BLUE)
     axes.set_yticks(range(len(rows)), [fill(name, 17) for name in rows])  # with maths
     axes.set_xlabel(label)
 

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from math import hypot, inf, sqrt
-from typing import Any
+from typing import Any, NamedTuple
 
 from pandas.api.types import is_list_like
 
@@ -43,11 +43,19 @@ class _Review:
         return _intervals.wilson(self.share, self.size, quantile)
 
 
-def _share(name: str, given: Any) -> tuple[float, float | None]:
-    """A rate's value, and the number reviewed if it is given as a pair."""
-    reviewed = None
+class _Given(NamedTuple):
+    """A checked rate, with what the user said of its error."""
+
+    name: str
+    share: float
+    reviewed: float  # 0 unless it came as a pair
+    se: float  # 0 unless it came as an estimate
+
+
+def _checked(name: str, given: Any) -> _Given:
+    reviewed = se = 0.0
     if isinstance(given, Estimate):
-        share = _checks.number(name, given.value, _SHARE)
+        share, se = _checks.number(name, given.value, _SHARE), given.se
     elif is_list_like(given, allow_sets=False) and len(given) == 2:
         right, size = given
         reviewed = _checks.number(f"In {name}, the number reviewed", size, _checks.SIZE)
@@ -64,13 +72,13 @@ def _share(name: str, given: Any) -> tuple[float, float | None]:
             f"{name} is 0, so the links say nothing of the true overlap. Give the "
             "share that is right, and not the share that is wrong."
         )
-    return share, reviewed
+    return _Given(name, share, reviewed, se)
 
 
-def _review(name: str, given: Rate, cases: float, most: float) -> _Review:
+def _review(given: _Given, cases: float, most: float) -> _Review:
     """A rate among about so many ``cases``, of which there cannot be over ``most``."""
-    share, reviewed = _share(name, given)
-    if reviewed is not None:
+    name, share, reviewed, se = given
+    if reviewed:
         if reviewed > most:
             raise InputError(
                 f"{name} is from a review of {reviewed:,.0f} pairs, but there are at "
@@ -78,13 +86,13 @@ def _review(name: str, given: Rate, cases: float, most: float) -> _Review:
                 "share and standard error, as covlib.Estimate(share, se)."
             )
         return _Review.of_sample(share, reviewed, cases)
-    if isinstance(given, Estimate) and given.se > 0:
+    if se > 0:
         if share == 1:
             raise InputError(
                 f"{name} is 1, which no review gives with a standard error. Give a "
                 "pair (right, reviewed)."
             )
-        return _Review(share, share * (1 - share) / given.se**2)
+        return _Review(share, share * (1 - share) / se**2)
     return _Review(share)
 
 
@@ -94,14 +102,16 @@ class Linkage:
     def __init__(self, linked: Cells, precision: Rate, recall: Rate) -> None:
         self._linked = linked
         self._shorter = min(linked.on_a, linked.on_b)
-        self._precision = _review("precision", precision, linked.both, linked.both)
-        true_links = linked.both * self._precision.share
-        share, reviewed = _share("recall", recall)
-        self._overlap = true_links / share  # equation (1) of the linkage chapter
-        self._recall = _review("recall", recall, self._overlap, self._shorter)
-        if reviewed and round(share * reviewed) > linked.both:
+        right = _checked("precision", precision)
+        self._precision = _review(right, cases=linked.both, most=linked.both)
+        found = _checked("recall", recall)
+        # Equation (1) of the linkage chapter.
+        self._overlap = linked.both * right.share / found.share
+        self._recall = _review(found, cases=self._overlap, most=self._shorter)
+        found_in_review = round(found.share * found.reviewed)
+        if found_in_review > linked.both:
             raise InputError(
-                f"recall says that {share * reviewed:,.0f} true pairs were linked, "
+                f"recall says that {found_in_review:,} true pairs were linked, "
                 f"but both is only {linked.both:,.0f}."
             )
         self.corrected = linked.with_overlap(self._overlap)

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from covlib import _checks, _vocabulary
+from covlib import _checks, _extras, _roles, _vocabulary
 from covlib._errors import InputError
 from covlib._reading import Reading
 from covlib._types import Bools, Floats, Ints
@@ -26,7 +26,6 @@ _NAME = re.compile(
     """,
     re.VERBOSE,
 )
-_FEW = 12  # whole numbers with no more values than this may well be codes
 
 
 class Covariates:
@@ -76,13 +75,7 @@ class Covariates:
         self.notes += self._numbers_that_may_be_codes()
 
     def _evaluate(self, formula: str, sample: Reading) -> tuple[Floats, list[str]]:
-        try:
-            import formulaic
-        except ImportError:
-            raise InputError(
-                "pes.logistic needs formulaic: pip install formulaic, or "
-                'pip install ".[logistic]" in a checkout of covlib.'
-            ) from None
+        formulaic = _extras.load("formulaic", "pes.logistic")
         try:
             with np.errstate(all="ignore"):  # such values are named below
                 matrix = formulaic.Formula(formula).get_model_matrix(
@@ -121,7 +114,7 @@ class Covariates:
             f"values are codes, write C({column}); if not, I({column})."
             for column, values in self._patterns.select_dtypes("number").items()
             if column in self.terms
-            and 2 < values.nunique() <= _FEW
+            and 2 < values.nunique() <= _roles.MOST_CODES
             and (values % 1 == 0).all()
         )
 

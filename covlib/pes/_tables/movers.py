@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from covlib import _checks
+from covlib import _checks, _roles
 from covlib._errors import NotEstimable
 from covlib._groups import totals
 from covlib._types import Bools, Floats
@@ -12,7 +12,6 @@ from covlib.pes._tables.samples import Samples
 
 _MANY = 5  # where so many movers are expected, finding none has a chance below 1%
 _ENOUGH_CLUSTERS = 10  # for the out-movers' match rate to vary smoothly
-_CATEGORIES = 12  # a column of numbers with more values is taken to be a measure
 
 
 class Movers:
@@ -78,7 +77,7 @@ class Movers:
         for column in columns:
             values = counted.table.column(column)
             codes, places = pd.factorize(values)
-            if values.dtype.kind in "iuf" and len(places) > _CATEGORIES:
+            if values.dtype.kind in "iuf" and len(places) > _roles.MOST_CODES:
                 continue
             # A blank has the code -1, and so falls in a first bin that we drop.
             movers = [

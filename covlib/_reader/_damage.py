@@ -1,33 +1,9 @@
-"""The optional libraries: saying which is missing, and wording their errors."""
+"""Wording the errors of other libraries, when a file is damaged."""
 
-import importlib
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any
 
 from covlib._errors import InputError
-
-_EXTRAS = {
-    "openpyxl": "xlsx",
-    "xlrd": "xls",
-    "python_calamine": "ods",
-    "pyreadstat": "stats",
-    "pyarrow": "parquet",
-}
-
-
-def load(module: str, files: str) -> Any:
-    """Import a library only when a file needs it."""
-    library = module.partition(".")[0]
-    try:
-        importlib.import_module(library)
-        return importlib.import_module(module)
-    except ImportError:
-        package = library.replace("_", "-")
-        raise InputError(
-            f"Reading {files} needs {package}: pip install {package}, or "
-            f'pip install ".[{_EXTRAS[library]}]" in a checkout of covlib.'
-        ) from None
 
 
 @contextmanager
