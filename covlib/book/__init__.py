@@ -16,6 +16,7 @@ from covlib.book._figures import (
 from covlib.book._ledger import Ledger
 from covlib.book._oakland import located_counts
 from covlib.book._people import named_lists
+from covlib.book._replicates import movers_values
 from covlib.book._seats import apportion
 from covlib.book._slider import slider
 from covlib.book._text import number, quote, table
@@ -31,6 +32,7 @@ __all__ = [
     "intervals",
     "located_counts",
     "mean_interval",
+    "movers_values",
     "named_lists",
     "number",
     "quote",

@@ -1,0 +1,32 @@
+"""Estimates from thousands of simulated districts, with their table checked once."""
+
+from collections.abc import Sequence
+
+import pandas as pd
+
+from covlib._reading import Reading
+from covlib.movers import _cells, _options
+from covlib.movers._estimate import Ratio, Roles
+
+
+def movers_values(
+    cells: pd.DataFrame,
+    by: str | Sequence[str],
+    *,
+    source: str = "ethnographer",
+    inmovers: str = "balance",
+) -> "pd.Series[float]":
+    """The value of :func:`covlib.movers.estimate` for each part of a table.
+
+    The parts are the values of the columns ``by``. The ratio is r2, on sample B.
+    """
+    _options.check("r2", "B", inmovers)
+    table = Reading("cells", cells)
+    part, names = table.areas(by)
+    residents = _cells.NON | _cells.IN
+    roles = Roles.of(residents, "r2")
+    values = [
+        x @ residents + Ratio(x, roles, inmovers).hidden
+        for x in _cells.counts(table, source, part)
+    ]
+    return pd.Series(values, names)
