@@ -28,11 +28,10 @@ class Range:
 
     def holds(self, values: Any) -> Any:
         """Whether each value is allowed. NaN never is."""
-        inside = np.isfinite(values)
-        if (self.low, self.high) != (-np.inf, np.inf):
-            inside &= (values >= self.low) & (values <= self.high)
-        if self.open:
-            inside &= (values != self.low) & (values != self.high)
+        open_below = self.open or self.low == -np.inf
+        open_above = self.open or self.high == np.inf
+        inside = values > self.low if open_below else values >= self.low
+        inside &= values < self.high if open_above else values <= self.high
         return inside & (values == np.floor(values)) if self.whole else inside
 
 
