@@ -7,6 +7,9 @@ import pytest
 
 from _ext import prose_numbers
 
+# nbval compares a figure's fingerprint and never its pixels, which the build draws.
+NO_PIXELS = "get_ipython().display_formatter.formatters['image/png'].enabled = False"
+
 
 def pytest_configure(config):
     config.option.nbval_sanitize_with = str(Path(__file__).parent / "tests/nbval.cfg")
@@ -30,19 +33,26 @@ def pytest_runtest_setup(item):
         pytest.fail("Every cell is checked: remove its nbval marker.", pytrace=False)
 
 
+def evaluate(item, code="", expressions=None):
+    """Ask a notebook's kernel for something, and leave no trace in its outputs."""
+    return item.parent.kernel.kc.execute(
+        code, silent=True, user_expressions=expressions, reply=True, timeout=60
+    )
+
+
 @pytest.hookimpl(wrapper=True)
 def pytest_runtest_call(item):
     """After a code cell, check the numbers in the prose up to the next one."""
-    yield
     if not hasattr(item, "cell"):
-        return
+        return (yield)
+    if item.cell_num == 0:
+        evaluate(item, NO_PIXELS)
+    yield
     cells = item.parent.nb.cells
     following = cells[cells.index(item.cell) + 1 :]
     for cell in takewhile(lambda each: each.cell_type != "code", following):
         if asked := prose_numbers.request(cell):
-            reply = item.parent.kernel.kc.execute(
-                "", silent=True, user_expressions=asked, reply=True, timeout=60
-            )
+            reply = evaluate(item, expressions=asked)
             assert prose_numbers.results(reply) == cell.metadata.get(
                 prose_numbers.STORED
             ), "A number in the prose has changed. Run `make refresh`."
