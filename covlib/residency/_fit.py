@@ -153,8 +153,8 @@ def _allow_for_drift(
     result: Fit, target: Target, peak: Peak, correct_bias: bool | None
 ) -> Fit:
     """Take off the summed bias of many covariate levels, or note it, if it matters."""
-    unbiased, direction = drift.unbiased_residents(target, peak)
-    bias = result.residents.value - unbiased
+    unbiased = drift.unbiased(target, peak)
+    bias = result.residents.value - unbiased.residents
     groups = len(target.parameters.design)
     correct, notes = _bias.should_correct(
         bias, result.residents.se, groups, correct_bias
@@ -163,6 +163,6 @@ def _allow_for_drift(
         return result
     posterior = result._posterior
     if correct:
-        posterior = replace(posterior, points=posterior.points - bias * direction)
+        posterior = drift.moved(posterior, target, peak, unbiased, bias)
     findings = result._findings + notes
     return Fit(result._register, target.parameters, posterior, target.groups, findings)

@@ -2,8 +2,12 @@
 
 Each level has few people, and so a slightly biased estimate, as Petersen's is. We find
 the first-order bias of the maximum-likelihood total (the method of Cox and Snell), and
-move the whole posterior until its mean is that total less its bias.
+move the whole posterior until its mean is that total less its bias. The unknowns that
+all levels share, such as the move rate, are moved to their own unbiased values.
 """
+
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,6 +19,9 @@ from covlib.residency._model.likelihood import Likelihood
 from covlib.residency._model.parameters import Parameters, bounded
 
 _STEP = 0.01  # of the finite differences, in standard deviations
+# How closely a shared unknown is held to its value, in the same units. With no leeway,
+# effects that hardly bear on the residents could be thrown far.
+_LEEWAY = 0.1
 
 
 def can_add_up(parameters: Parameters, posterior: Posterior) -> bool:
@@ -24,8 +31,34 @@ def can_add_up(parameters: Parameters, posterior: Posterior) -> bool:
     return not identify.leans_on_prior(parameters, posterior)
 
 
-def unbiased_residents(target: Target, peak: Peak) -> tuple[float, Floats]:
-    """The residents less their bias, and the likeliest move that adds one resident."""
+class Unbiased(NamedTuple):
+    """Maximum-likelihood estimates, less their bias."""
+
+    residents: float
+    coefficients: Floats
+    slope: Floats  # of the residents in each coefficient
+
+
+def moved(
+    posterior: Posterior, target: Target, peak: Peak, goal: Unbiased, bias: float
+) -> Posterior:
+    """The posterior after the likeliest move that takes ``bias`` off the residents."""
+    slots = len(target.parameters.model.slots)
+    has_effects = target.parameters.design[:, :, slots:].any(axis=(0, 2))
+    shared = np.flatnonzero(~has_effects)
+    mean, _ = posterior.moments()
+
+    # Each row of slopes, times the move, must give the matching change.
+    slopes = np.vstack([goal.slope, np.eye(len(mean))[shared]])
+    changes = np.append(-bias, (goal.coefficients - mean)[shared])
+    directions = peak.covariance @ slopes.T
+    leeway = np.append(0, _LEEWAY**2 * peak.covariance.diagonal()[shared])
+    move = directions @ np.linalg.solve(slopes @ directions + np.diag(leeway), changes)
+    return replace(posterior, points=posterior.points + move)
+
+
+def unbiased(target: Target, peak: Peak) -> Unbiased:
+    """Find the bias group by group, from the likelihood around the peak."""
     mode, covariance = peak
     residents = 0.0
     slope = np.zeros(len(mode))  # of the residents in each coefficient
@@ -49,8 +82,8 @@ def unbiased_residents(target: Target, peak: Peak) -> tuple[float, Floats]:
         slope += np.linalg.solve(axes, worth_slopes @ people) @ design
         pull -= np.linalg.solve(axes, scores @ (people * chance_bend) / 2) @ design
 
-    direction = covariance @ slope
-    return float(residents - direction @ pull), direction / (direction @ slope)
+    shift = covariance @ pull
+    return Unbiased(float(residents - slope @ shift), mode - shift, slope)
 
 
 def _residents_per_person(likelihood: Likelihood, values: Floats) -> Floats:
