@@ -34,7 +34,7 @@ student: $(READY)
 	  --install "./$$(basename _build/student/*.whl)[book]"
 
 test: $(READY)
-	$(PYTEST)
+	$(PYTEST) $(ONLY)
 
 # Each file keeps to one core, so that there is one JupyterLab server.
 test-built: book $(DEV_READY)

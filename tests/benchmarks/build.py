@@ -72,6 +72,8 @@ def rows():
             at_most=1,
         )
         yield row("`make test` / full build", timed("make", "test"), full, at_most=1)
+        notebooks = timed("make", "test", "ONLY=chapters")
+        yield row("Its rerun of the chapters alone / full build", notebooks, full)
         for name, expected in [
             ("chapters/housing.ipynb", ["housing"]),
             ("covlib/dual/_two_lists.py", everything),

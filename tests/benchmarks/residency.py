@@ -45,14 +45,15 @@ def against_gibbs():
 def fifty_levels():
     """Less data makes the posterior harder to integrate, but must not cost far more."""
 
-    def fitting(people):
+    def fitting(people, rate):
         records, _ = many_levels.simulate(people)
-        return seconds(lambda: many_levels.fit(records))
+        return seconds(lambda: many_levels.fit(records, rate), 3 if rate else 1)
 
-    large = fitting(100_000)
-    for people in (10_000, 2000):
-        what = f"A covariate of 50 levels: {people:,} people / 100,000"
-        yield row(what, fitting(people), large, at_most=3)
+    for name, rate in [("given", many_levels.RATE), ("estimated", None)]:
+        large = fitting(100_000, rate)
+        for people in (10_000, 2000):
+            what = f"50 levels, move rate {name}: {people:,} people / 100,000"
+            yield row(what, fitting(people, rate), large, at_most=3)
 
 
 def ten_million(name, systems, settings, most):

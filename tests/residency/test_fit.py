@@ -56,6 +56,9 @@ def test_the_seed_changes_only_the_integration_error(paper_systems, paper_record
     assert first.value == pytest.approx(other.value, abs=0.005 * first.se)
 
 
+one_core = pytest.mark.xdist_group("register")  # or each core would make the fit
+
+
 @pytest.fixture(scope="module")
 def register(five_systems):
     """A simulated register with every part of the model, and its fit."""
@@ -93,6 +96,7 @@ def resident(stays, day):
     return (stays["arrived"] <= day) & (stays["left"] >= day)
 
 
+@one_core
 def test_the_whole_model_recovers_a_simulated_truth(register):
     stays, records, _, result = register
     truths = [
@@ -115,6 +119,7 @@ def test_the_whole_model_recovers_a_simulated_truth(register):
     assert not result.notes
 
 
+@one_core
 def test_totals_by_area(register):
     stays, records, _, result = register
     totals = result.totals(["area", "tenure"])
@@ -124,6 +129,7 @@ def test_totals_by_area(register):
     assert totals["seen"].sum() == len(records)
 
 
+@one_core
 def test_predict_scores_a_few_records_as_the_fit_did(register):
     _, records, events, result = register
     new = records.loc[result.follow_up().index[:30]]
