@@ -17,6 +17,7 @@ def run(notebook: Any, folder: Path) -> None:
         notebook,
         kernel_name="python3",
         record_timing=False,
+        shutdown_kernel="immediate",
         coalesce_streams=True,
         resources={"metadata": {"path": str(folder)}},
     )

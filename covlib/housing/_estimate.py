@@ -36,7 +36,7 @@ class HousingEstimate(Result):
     ----------
     persons, units
         Each is an :class:`~covlib.Estimate`.
-    covariance
+    covariance : array
         Their estimated 2 × 2 covariance matrix, persons first.
     """
 

@@ -28,7 +28,7 @@ class Chains:
 
     Attributes
     ----------
-    draws
+    draws : dict
         An array, chains by draws, for each ``coverage[name]`` and for
         ``residents_seen``.
     """
@@ -130,9 +130,8 @@ def gibbs(
         _checks.choice(name, option, ("printed", "corrected"))
     _checks.choice("counts", counts, ("observed", "drawn"))
     rate = _checks.number("move_rate", move_rate, _checks.POSITIVE)
-    assumptions.checked_migration(
-        rate, initial_share, 0
-    )  # the share is never estimated
+    # Unlike fit, this cannot estimate the share.
+    assumptions.checked_migration(rate, initial_share, 0)
     model = assumptions.checked(systems, rate, initial_share)
     chains = int(_checks.number("chains", chains, _checks.SIZE))
     enough = _checks.Range("a whole number, 8 or more", 8, whole=True)

@@ -23,15 +23,15 @@ class Moments:
 
     Attributes
     ----------
-    population
+    population : float or array
         Everyone who ever uses the services.
-    bias
+    bias : float or array
         The expected number who use neither in the period. As in the paper it is
         positive, and the estimate falls *short* by this much.
     no_use_variance, shelter_variance, kitchen_variance
         The three terms of the variance, equation (10). Under the Bernoulli model they
         are the paper's (12.1) to (12.3).
-    variance_of_variance
+    variance_of_variance : float or array
         The variance of the variance estimator given the groups' sizes, equation (9),
         at their expected sizes.
     """

@@ -23,14 +23,21 @@ def timed(*command, repeats=1):
 
 def slowest_chapter():
     """From starting its kernel to its last number."""
-    times = {
-        path.stem: seconds(partial(run, nbformat.read(path, 4), path.parent), 2)
-        for path in (ROOT / "chapters").glob("*.ipynb")
-    }
-    name = max(times, key=times.get)
-    baseline = timed(sys.executable, "-c", "import covlib", repeats=5)
+    times = {}
+    for path in (ROOT / "chapters").glob("*.ipynb"):
+        rerun = partial(run, nbformat.read(path, 4), path.parent)
+        # A machine's speed drifts over minutes, so each run has a baseline beside it.
+        chapter, baseline = zip(
+            *[
+                (seconds(rerun, 1), timed(sys.executable, "-c", "import covlib"))
+                for _ in range(2)
+            ],
+            strict=True,
+        )
+        times[path.stem] = min(chapter), min(baseline)
+    name = max(times, key=lambda name: times[name][0] / times[name][1])
     what = f"Rerunning the slowest chapter, `{name}` / `import covlib`"
-    return row(what, times[name], baseline, at_most=12)
+    return row(what, *times[name], at_most=12)
 
 
 def rows():

@@ -39,24 +39,6 @@ class Unbiased(NamedTuple):
     slope: Floats  # of the residents in each coefficient
 
 
-def moved(
-    posterior: Posterior, target: Target, peak: Peak, goal: Unbiased, bias: float
-) -> Posterior:
-    """The posterior after the likeliest move that takes ``bias`` off the residents."""
-    slots = len(target.parameters.model.slots)
-    has_effects = target.parameters.design[:, :, slots:].any(axis=(0, 2))
-    shared = np.flatnonzero(~has_effects)
-    mean, _ = posterior.moments()
-
-    # Each row of slopes, times the move, must give the matching change.
-    slopes = np.vstack([goal.slope, np.eye(len(mean))[shared]])
-    changes = np.append(-bias, (goal.coefficients - mean)[shared])
-    directions = peak.covariance @ slopes.T
-    leeway = np.append(0, _LEEWAY**2 * peak.covariance.diagonal()[shared])
-    move = directions @ np.linalg.solve(slopes @ directions + np.diag(leeway), changes)
-    return replace(posterior, points=posterior.points + move)
-
-
 def unbiased(target: Target, peak: Peak) -> Unbiased:
     """Find the bias group by group, from the likelihood around the peak."""
     mode, covariance = peak
@@ -84,6 +66,24 @@ def unbiased(target: Target, peak: Peak) -> Unbiased:
 
     shift = covariance @ pull
     return Unbiased(float(residents - slope @ shift), mode - shift, slope)
+
+
+def moved(
+    posterior: Posterior, target: Target, peak: Peak, goal: Unbiased, bias: float
+) -> Posterior:
+    """The posterior after the likeliest move that takes ``bias`` off the residents."""
+    slots = len(target.parameters.model.slots)
+    has_effects = target.parameters.design[:, :, slots:].any(axis=(0, 2))
+    shared = np.flatnonzero(~has_effects)
+    mean, _ = posterior.moments()
+
+    # Each row of slopes, times the move, must give the matching change.
+    slopes = np.vstack([goal.slope, np.eye(len(mean))[shared]])
+    changes = np.append(-bias, (goal.coefficients - mean)[shared])
+    directions = peak.covariance @ slopes.T
+    leeway = np.append(0, _LEEWAY**2 * peak.covariance.diagonal()[shared])
+    move = directions @ np.linalg.solve(slopes @ directions + np.diag(leeway), changes)
+    return replace(posterior, points=posterior.points + move)
 
 
 def _residents_per_person(likelihood: Likelihood, values: Floats) -> Floats:
