@@ -75,6 +75,13 @@ def test_a_review_may_overshoot_the_shorter_list_by_chance():
     )
 
 
+def test_a_small_review_of_precision_can_explain_an_overshoot():
+    # 7,900 × 0.95 / 0.93 is 8,070, but a precision of 0.94 would fit in the 8,000.
+    found = dual.petersen(both=7900, **LISTS, precision=(95, 100), recall=0.93)
+    assert found.value == pytest.approx(9000)
+    assert "The overlap was held at that" in found.notes[0]
+
+
 @pytest.mark.parametrize("recall", [0.88, (880, 1000)])
 def test_a_match_rate_given_as_recall(recall):
     with pytest.raises(InputError, match="not the share of records"):
