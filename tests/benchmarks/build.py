@@ -27,13 +27,10 @@ def slowest_chapter():
     for path in (ROOT / "chapters").glob("*.ipynb"):
         rerun = partial(run, nbformat.read(path, 4), path.parent)
         # A machine's speed drifts over minutes, so each run has a baseline beside it.
-        chapter, baseline = zip(
-            *[
-                (seconds(rerun, 1), timed(sys.executable, "-c", "import covlib"))
-                for _ in range(2)
-            ],
-            strict=True,
-        )
+        chapter, baseline = [], []
+        for _ in range(2):
+            chapter.append(seconds(rerun, 1))
+            baseline.append(timed(sys.executable, "-c", "import covlib"))
         times[path.stem] = min(chapter), min(baseline)
     name = max(times, key=lambda name: times[name][0] / times[name][1])
     what = f"Rerunning the slowest chapter, `{name}` / `import covlib`"
